@@ -19,12 +19,12 @@ from submod._base.items import (
     scramble,
     union,
 )
-from submod._base.jit import bare_kernel, kernel, prefetch, vector_kernel
+from submod._base.jit import bare_kernel, kernel, prefetch, read_only, vector_kernel
 from submod._base.lazy_property import lazy
 from submod._base.machine import available_cores, check_memory, memory_limit
 from submod._base.numbering import Numbering
 from submod._base.row_keys import among, distinct, positions, without
-from submod._base.serialisation import serialisable
+from submod._base.serialisation import Piece, serialisable
 from submod._base.settings import AnySetting, Limits, Setting, flag
 from submod._base.shared_change import SharedChange
 from submod._base.threads import helpers, in_order, in_slices
@@ -45,6 +45,7 @@ __all__ = [
     "Limits",
     "Numbering",
     "Part",
+    "Piece",
     "Setting",
     "SharedChange",
     "among",
@@ -72,6 +73,7 @@ __all__ = [
     "positions",
     "prefetch",
     "random_priorities",
+    "read_only",
     "scramble",
     "serialisable",
     "serialisation",

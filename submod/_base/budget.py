@@ -50,14 +50,12 @@ def fractional_knapsack(values: Array, sizes: Array, capacity: int) -> tuple[Arr
     rates = densities(values, sizes)
     paid = sizes[sizes > 0]
     most = len(sizes) - len(paid) + capacity // int(paid.min(initial=NEVER_FITS)) + 1
-    order = (
-        np.arange(len(rates))
-        if most >= len(rates)
-        else np.flatnonzero(rates >= np.partition(rates, -most)[-most])
-    )
+    order = np.flatnonzero(values > 0)  # Partitioning is slow on a mass of zeros.
+    if most < len(order):
+        order = order[rates[order] >= np.partition(rates[order], -most)[-most]]
     order = order[np.argsort(-rates[order], kind="stable")]
     ordered = sizes[order].astype(np.float64)
     shares = np.minimum(densities(capacity - (np.cumsum(ordered) - ordered), ordered), 1.0)
     shares[ordered == 0] = 1.0
-    taken = (shares > 0) & (values[order] > 0)
+    taken = shares > 0
     return order[taken], shares[taken]

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from submod._base.jit import bare_kernel
+from submod._base.jit import bare_kernel, read_only
 from submod._base.row_keys import among, positions
 
 Array = NDArray[Any]
@@ -56,9 +56,8 @@ class Bags:
 
 def _runs(values: Array, starts: Array, offsets: Array) -> Array:
     """The runs that begin at `starts`, laid end to end at `offsets`."""
-    source, out = np.ascontiguousarray(values).view(), np.empty(offsets[-1], values.dtype)
-    source.flags.writeable = False  # As Arrow's buffers are, which spares a second compilation.
-    _copy_runs(source, starts, offsets, out)
+    out = np.empty(offsets[-1], values.dtype)
+    _copy_runs(read_only(values), starts, offsets, out)
     return out
 
 

@@ -4,9 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -26,6 +28,13 @@ def vector_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel that allocates nothing, so that it needs no reference counts and inlines into others."""
     return kernel(function, _nrt=False, forceinline=True)
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """Arrow's buffers are read-only; showing all arrays so to a kernel spares a second compilation."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 @intrinsic

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,11 +17,20 @@ _MAGIC = b"submod-wire-1\0\0\0"
 _ALIGNMENT = 8
 _ONE_RELEASE = "the driver and workers must run one release"
 
+# Bytes that are not joined, since a file can be written piece by piece and they may be large.
+Piece = bytes | memoryview
 Record = TypeVar("Record", bound=type)
 
 
 class UnknownRecord(SubmodError):
     """The bytes hold a record that this release does not have."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Joined:
+    """Loads as the bytes of all its pieces."""
+
+    pieces: Sequence[Piece]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,10 +73,14 @@ serialisable("Items", stored_as={"row_keys": "places"}, optional=("preselected",
 
 
 def dumps(value: Any) -> bytes:
+    return b"".join(dump_pieces(value))
+
+
+def dump_pieces(value: Any) -> list[Piece]:
     writer = _Writer()
     tree = json.dumps(writer.tree(value), separators=(",", ":")).encode()
     tree += b" " * (-len(tree) % _ALIGNMENT)
-    return b"".join([_MAGIC, len(tree).to_bytes(8, "little"), tree, *writer.buffers])
+    return [_MAGIC, len(tree).to_bytes(8, "little"), tree, *writer.buffers]
 
 
 def buffer_bytes(value: Any) -> int:
@@ -87,7 +100,7 @@ def loads(data: bytes) -> Any:
 
 class _Writer:
     def __init__(self) -> None:
-        self.buffers: list[Any] = []
+        self.buffers: list[Piece] = []
         self._size = 0
         # Thousands of lanes share a few sets, so each record is written once.
         self._written: dict[int, int] = {}
@@ -104,6 +117,8 @@ class _Writer:
             return {"array": [value.dtype.str, value.shape, *self._store(flat.data)]}
         if isinstance(value, bytes):
             return {"bytes": self._store(value)}
+        if isinstance(value, Joined):
+            return {"bytes": self._store(*value.pieces)}
         if isinstance(value, pa.Array):
             return {"cells": self._store(_arrow_bytes(value))}
         if id(value) in self._written:
@@ -116,11 +131,12 @@ class _Writer:
         self._written[id(value)] = len(self._written)
         return {"record": [layout.tag, fields]}
 
-    def _store(self, data: Any) -> list[int]:
-        start, padding = self._size, -len(data) % _ALIGNMENT
-        self.buffers += [data, bytes(padding)]
-        self._size += len(data) + padding
-        return [start, start + len(data)]
+    def _store(self, *pieces: Piece) -> list[int]:
+        start, size = self._size, sum(map(len, pieces))
+        padding = -size % _ALIGNMENT
+        self.buffers += [*pieces, bytes(padding)]
+        self._size += size + padding
+        return [start, start + size]
 
 
 class _Reader:

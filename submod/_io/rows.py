@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pyarrow as pa
 
-from submod._base import NO_INDICES, Array, among, distinct, lazy, without
+from submod._base import NO_INDICES, Array, Piece, among, distinct, lazy, without
 from submod._data import ADDED_KEY, DECIMAL_KEY, LEFT_OUT_KEY, Chunk
 from submod._io.readers.json_tables import table_of
 from submod._io.writers import WRITERS, holds_json, json_value, records_of
@@ -126,14 +126,18 @@ class Rows:
             yield row_keys[order], as_chunk(table.take(order))
 
     def to_bytes(self) -> bytes:
-        pieces = [_HEADER.pack(_MAGIC, _VERSION, len(self.groups))]
+        return b"".join(self.pieces())
+
+    def pieces(self) -> list[Piece]:
+        """`to_bytes`, with no copy of the tables."""
+        pieces: list[Piece] = [_HEADER.pack(_MAGIC, _VERSION, len(self.groups))]
         for row_keys, table in self.groups:
-            sink = pa.BufferOutputStream()
+            sink = _PieceSink()
             with pa.ipc.new_stream(sink, table.schema) as writer:
                 writer.write_table(table)
-            stream = sink.getvalue()
-            pieces += [_SIZES.pack(len(row_keys), stream.size), row_keys.astype("<i8").tobytes(), stream]
-        return b"".join(pieces)
+            sizes = _SIZES.pack(len(row_keys), sum(map(len, sink.pieces)))
+            pieces += [sizes, row_keys.astype("<i8").tobytes(), *sink.pieces]
+        return pieces
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Rows:
@@ -159,6 +163,18 @@ class Rows:
 
 
 Rows.EMPTY = Rows()
+
+
+class _PieceSink:
+    """A file to which Arrow hands its own buffers."""
+
+    closed = False
+
+    def __init__(self) -> None:
+        self.pieces: list[Piece] = []
+
+    def write(self, data: bytes | pa.Buffer) -> None:
+        self.pieces.append(memoryview(data))
 
 
 def as_chunk(table: pa.Table) -> Chunk:

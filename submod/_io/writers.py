@@ -20,12 +20,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from submod._base import Array, offsets_of
+from submod._base import Array, in_slices, offsets_of
 from submod._data import JSON_KEY, as_text, is_list, is_text, plain
 from submod._io.readers.json_tables import table_of
 
 Extra = Mapping[str, Sequence[Any] | Array]
 
+_SLICE_BYTES = 1 << 20
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@－＋＝＠]")
 _SIGNED_NUMBER = re.compile(r"\s*[-+](\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?%?\s*")
 _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
@@ -123,15 +124,26 @@ def write_jsonl(tables: list[pa.Table], order: Array, extra: Extra) -> bytes:
             texts += map(_strict, table.column(0).to_pylist(), records)
         else:
             names.update(table.column_names)
-            texts += _json_objects(table)
+            texts += _json_objects_in_slices(table)
     added = {name: _as_list(values) for name, values in beside(extra, names).items()}
-    lines = []
+    lines = io.BytesIO()
     for rank, index in enumerate(order.tolist()):
         own = texts[index][1:-1].strip()
         more = _json_text({name: values[rank] for name, values in added.items()})[1:-1]
-        lines.append(f"{{{own}{',' if own and more else ''}{more}}}\n")
-    # Half a surrogate pair comes out as the escape that it went in as.
-    return "".join(lines).encode(errors="backslashreplace")
+        # Half a surrogate pair comes out as the escape that it went in as.
+        lines.write(f"{{{own}{',' if own and more else ''}{more}}}\n".encode(errors="backslashreplace"))
+    return lines.getvalue()
+
+
+def _json_objects_in_slices(table: pa.Table) -> list[str]:
+    """Numbers take many times their size on the way to text."""
+    texts = [""] * len(table)
+
+    def write(rows: slice) -> None:
+        texts[rows] = _json_objects(table[rows])
+
+    in_slices(write, len(table), _SLICE_BYTES * len(table) // (table.nbytes + 1) + 1)
+    return texts
 
 
 def _json_objects(table: pa.Table) -> Iterable[str]:

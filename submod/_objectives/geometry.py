@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from submod._base import Array, bare_kernel, vector_kernel
+from submod._base import Array, bare_kernel, read_only, vector_kernel
 from submod._data import LARGEST_MAGNITUDE, SMALLEST_MAGNITUDE
 
 # |a|² + |b|² - 2ab has lost three digits where it falls below this share of |a|² + |b|².
@@ -18,6 +18,10 @@ def squared_lengths(vectors: Array) -> Array:
 
 def unit_rows(vectors: Array, dtype: type = np.float64) -> Array:
     """Each row scaled to length 1; a zero row stays zero."""
+    if vectors.dtype == dtype == np.float32:  # The commonest case, and no square can overflow in float64.
+        units = np.empty(vectors.shape, np.float32)
+        _scale_rows(read_only(vectors), units)
+        return units
     with np.errstate(over="ignore"):
         lengths = np.sqrt(squared_lengths(vectors))
     ordinary = (lengths > SMALLEST_MAGNITUDE) & (lengths < LARGEST_MAGNITUDE)
@@ -27,6 +31,17 @@ def unit_rows(vectors: Array, dtype: type = np.float64) -> Array:
     if len(extreme := np.flatnonzero(~ordinary)[peaks > 0]):
         units[extreme] = unit_rows(vectors[extreme] / peaks[peaks > 0, None])
     return units
+
+
+@vector_kernel
+def _scale_rows(vectors: Array, units: Array) -> None:
+    for row in range(len(vectors)):
+        square = 0.0
+        for axis in range(vectors.shape[1]):
+            square += np.float64(vectors[row, axis]) ** 2
+        scale = 1 / np.sqrt(square) if square > 0 else 0.0
+        for axis in range(vectors.shape[1]):
+            units[row, axis] = vectors[row, axis] * scale
 
 
 class Distances:

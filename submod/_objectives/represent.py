@@ -5,10 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from submod._base import Array, Part, bare_kernel, serialisable
+from submod._base import Array, Part, bare_kernel, lazy, serialisable
+from submod._objectives.byte_kernels import product
+from submod._objectives.ceilings import Ceilings
+from submod._objectives.geometry import unit_rows
 from submod._objectives.similarity import Similarity
 from submod._objectives.statistic import Assignment
+
+# Where ceilings leave more than this share of the pairs open, a matrix product is quicker.
+_MOST_PRODUCTS = 1 / 6
 
 
 @serialisable("Represent.2")
@@ -21,10 +28,27 @@ class Represent(Assignment):
     def assign(self, part: Part) -> tuple[Array, Array, Array]:
         count = len(self.picks.reference)
         gains, nearest, closeness = np.zeros(count), np.empty(len(part), np.int64), np.empty(len(part))
+        screening = self._screened_picks
         for rows in self.picks.slices(len(part)):
-            similarities, nearest[rows], closeness[rows] = self.picks.with_nearest(part[rows])
-            _add_gains(similarities, min(self.picks.highest, 1e300), gains)
+            if screening is None:
+                similarities, nearest[rows], closeness[rows] = self.picks.with_nearest(part[rows])
+                _add_gains(similarities, min(self.picks.highest, 1e300), gains)
+                continue
+            (units, ceilings), points = screening, unit_rows(np.asarray(part[rows]), np.float32)
+            tile = np.empty((len(points), count), np.float32)
+            ceilings.fill(tile, ceilings.rounded(points), np.arange(len(points)), 0)
+            products = _add_screened_gains(tile, points, units, gains, nearest[rows], closeness[rows])
+            if products > _MOST_PRODUCTS * tile.size:
+                screening = None
         return np.stack([gains, np.bincount(nearest[nearest >= 0], minlength=count)]), nearest, closeness
+
+    @lazy
+    def _screened_picks(self) -> tuple[Array, Ceilings] | None:
+        """The picks as unit vectors, where ceilings can rule most of them out for a row."""
+        if not self.picks.single_products:
+            return None
+        units = self.picks.prepared_reference
+        return (units, Ceilings(units)) if Ceilings.suit(units) else None
 
 
 @bare_kernel
@@ -42,3 +66,34 @@ def _add_gains(similarities: Array, highest: float, gains: Array) -> None:
                     similarity = min(float(run[lane]), highest)
                     gains[start + lane] += max(similarity - best, 0.0)
                     best = max(best, similarity)
+
+
+@bare_kernel
+def _add_screened_gains(
+    ceilings: Array, points: Array, picks: Array, gains: Array, nearest: Array, closeness: Array
+) -> int:
+    """The same for unit vectors. Returns how many products the ceilings left to be made."""
+    products = 0
+    for row in range(len(points)):
+        best, nearest[row] = np.float32(-np.inf), 0
+        for start in range(0, len(picks), 64):
+            run = ceilings[row, start : start + 64]
+            passing = np.int64(0)
+            for lane in range(len(run)):
+                passing |= np.int64(run[lane] > best) << lane
+            while passing:
+                lane = trailing_zeros(passing)
+                passing &= passing - 1
+                if run[lane] > best:
+                    similarity = product(points[row], picks[start + lane])
+                    products += 1
+                    if similarity > best:
+                        gains[start + lane] += _counted(similarity) - _counted(best)
+                        best, nearest[row] = similarity, start + lane
+        nearest[row], closeness[row] = nearest[row] if best > 0 else -1, min(best, 1.0)
+    return products
+
+
+@bare_kernel
+def _counted(cosine: float) -> float:
+    return min(max(float(cosine), 0.0), 1.0)

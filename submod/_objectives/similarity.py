@@ -79,12 +79,18 @@ class Similarity:
         return np.float64 if double else np.float32
 
     @property
-    def _single_products(self) -> bool:
+    def single_products(self) -> bool:
         return self.measure == "cosine" and self.dtype == np.float32 and not isinstance(self.reference, Bags)
+
+    @property
+    def prepared_reference(self) -> Array:
+        """For cosine on vectors: the reference rows, each of length 1."""
+        assert isinstance(self._space, _VectorSpace) and isinstance(self._space.reference, np.ndarray)
+        return self._space.reference
 
     def resolution(self) -> tuple[float, float]:
         """Two similarities to one row count as equal within the first figure plus the second's share."""
-        if self._single_products:
+        if self.single_products:
             return 2e-6, 0.0
         if self.dtype == np.float32:
             return 0.0, 2e-7
@@ -102,7 +108,7 @@ class Similarity:
 
     def to_reference(self, part: Array | Bags) -> Array:
         """A matrix of items by reference rows. Entries may be negative."""
-        if self._single_products:
+        if self.single_products:
             return self._space.compare(part)
         if self.measure == "precomputed":
             entries = np.array(part, np.float64)
@@ -136,14 +142,14 @@ class _VectorSpace:
     def __init__(self, similarity: Similarity) -> None:
         reference = np.asarray(similarity.reference)
         self._measure, self._dtype = similarity.measure, similarity.dtype
-        self._reference = Distances(reference) if self._measure in _BY_DISTANCE else self._prepared(reference)
+        self.reference = Distances(reference) if self._measure in _BY_DISTANCE else self._prepared(reference)
 
     def _prepared(self, vectors: Array) -> Array:
         return unit_rows(vectors, self._dtype) if self._measure == "cosine" else vectors.astype(np.float64)
 
     def compare(self, part: Array | Bags) -> Array:
         """Products, or squared distances."""
-        reference = self._reference
+        reference = self.reference
         if isinstance(reference, Distances):
             return reference.squared(np.asarray(part))
         vectors = self._prepared(np.asarray(part))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from submod._base import Array, Bags, lazy, offsets_of, serialisable
+from submod._base import Array, Bags, lazy, offsets_of, read_only, serialisable
 from submod._objectives.numbering import (
     index_keys,
     look_up,
@@ -32,7 +32,7 @@ class Columns:
         """Repeats of a key add up if `counting`, and otherwise count once."""
         entries = len(bags.keys)
         given = bags.amounts if counting and bags.amounts is not None else NO_AMOUNTS
-        inputs = [_read_only(array) for array in (bags.offsets, bags.keys, given)]
+        inputs = [read_only(array) for array in (bags.offsets, bags.keys, given)]
         for number, slots, room in _tables_to_try(bags.keys):
             offsets, columns = np.zeros(len(bags) + 1, np.int64), np.empty(entries, np.uint32)
             amounts, vocabulary = np.zeros(entries) if counting else NO_AMOUNTS, np.empty(room, np.int64)
@@ -102,7 +102,7 @@ class KeyTable:
             return self._by_key[np.minimum(unsigned, len(self._by_key) - 1).view(np.int64)]
         found = np.full(len(keys), float(self.default))
         if len(self.keys):
-            look_up(self.keys, self._slots, np.asarray(self.values, np.float64), _read_only(keys), found)
+            look_up(self.keys, self._slots, np.asarray(self.values, np.float64), read_only(keys), found)
         return found
 
     @lazy
@@ -139,10 +139,3 @@ def _tables_to_try(keys: Array) -> Iterator[tuple[Callable[..., int], Array, int
     for expected in (max(len(keys) // 4, min(len(keys), 1 << 14)), len(keys)):
         slots = np.zeros((1 << int(1.3 * expected + 1).bit_length(), 2), np.int64)
         yield number_by_hash, slots, int(0.8 * len(slots))
-
-
-def _read_only(array: Array) -> Array:
-    """Arrow's buffers are read-only; showing all arrays so spares a second compilation."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view

@@ -8,8 +8,10 @@ import hashlib
 import json
 import secrets
 import struct
+from collections.abc import Iterable
 from typing import Any
 
+from submod._base import Piece
 from submod._io import storage
 from submod.errors import SubmodError
 
@@ -67,9 +69,16 @@ class Checkpoints:
         storage.delete_folder(self._root)
 
 
-def write_result(path: str, data: bytes) -> None:
+def write_result(path: str, *pieces: Piece) -> None:
     """Store a pass's result whole or not at all. A retried bundle may safely write it again."""
-    storage.write_bytes(path, _HEADER.pack(_MAGIC, FORMAT_VERSION, hashlib.sha256(data).digest()) + data)
+    storage.write_bytes(path, _HEADER.pack(_MAGIC, FORMAT_VERSION, checksum_of(pieces)), *pieces)
+
+
+def checksum_of(pieces: Iterable[Piece]) -> bytes:
+    checksum = hashlib.sha256()
+    for piece in pieces:
+        checksum.update(piece)
+    return checksum.digest()
 
 
 def _read(path: str) -> bytes | None:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from submod._base import serialisation, tuning
+from submod._base import Piece, serialisation, tuning
 from submod._io import Rows, storage
 from submod._passes import PartialResult, PassResult, Plan
 from submod_beam._engine.file_dataset import FileDataset
@@ -99,7 +99,12 @@ def _cache_for(path: str) -> _Cache:
 
 
 def pack(message: PartialResult | PassResult) -> bytes:
-    return serialisation.dumps(replace(message, rows=message.rows.to_bytes()))  # type: ignore[arg-type]
+    return b"".join(packed_pieces(message))
+
+
+def packed_pieces(message: PartialResult | PassResult) -> list[Piece]:
+    rows = serialisation.Joined(message.rows.pieces())
+    return serialisation.dump_pieces(replace(message, rows=rows))  # type: ignore[arg-type]
 
 
 def unpack(data: bytes) -> Any:

@@ -15,7 +15,7 @@ from submod._io import storage
 from submod._objectives import evaluating
 from submod._passes import PartialResult, PassResult, Plan, merge_node, screen_shards, settle, tree_depth
 from submod_beam._engine.checkpoints import write_result
-from submod_beam._engine.pass_files import PassFiles, pack, unpack
+from submod_beam._engine.pass_files import PassFiles, pack, packed_pieces, unpack
 from submod_beam._engine.vectors_once import with_copies, without_copies
 
 userstate = beam.transforms.userstate
@@ -187,7 +187,7 @@ class Selector(beam.DoFn):
 def _store_result(files: PassFiles, result: PassResult) -> None:
     _count("round_survivors", result.round_survivors)
     _count("items_at_selector", result.items_at_selector)
-    write_result(files.result_path, pack(result))
+    write_result(files.result_path, *packed_pieces(result))
 
 
 def _shard_numbers(_: bytes, shard_count: int) -> Iterable[int]:

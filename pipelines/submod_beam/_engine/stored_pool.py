@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from submod._base import Array, random_priorities, tuning
+from submod._base import Array, Piece, random_priorities, tuning
 from submod._io import Origin, Rows, storage
 from submod.errors import InputError
+from submod_beam._engine.checkpoints import checksum_of
 
 POOL_FILE = "pool.bin"
 POOL_FORMAT_VERSION = 2
@@ -41,7 +42,7 @@ class StoredPool:
     origins: tuple[Origin, ...] = ()
     embeddings: dict[str, Array] = field(default_factory=dict)
 
-    def to_bytes(self) -> bytes:
+    def pieces(self) -> list[Piece]:
         described = {name: getattr(self, name).tolist() for name in _ROW_LISTS}
         described |= {
             name: getattr(self, name) for name in ("files", "items_seen", "records_seen", "held_out_of")
@@ -50,10 +51,8 @@ class StoredPool:
             described["origins"] = [origin.to_json() for origin in self.origins]
         described["embeddings"] = {name: matrix.shape for name, matrix in self.embeddings.items()}
         text = json.dumps(described).encode()
-        body = b"".join(
-            [text, *(one.astype("<f4").tobytes() for one in self.embeddings.values()), self.rows.to_bytes()]
-        )
-        return _HEADER.pack(_MAGIC, POOL_FORMAT_VERSION, len(text), hashlib.sha256(body).digest()) + body
+        body = [text, *(one.astype("<f4").tobytes() for one in self.embeddings.values()), *self.rows.pieces()]
+        return [_HEADER.pack(_MAGIC, POOL_FORMAT_VERSION, len(text), checksum_of(body)), *body]
 
     @classmethod
     def read(cls, path: str) -> StoredPool:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from submod._base import ROW_BITS, Array, distinct, positions, without
+from submod._base import ROW_BITS, Array, distinct, helpers, positions, without
 from submod._groups import GROUPS_FILE, GroupSolution
 from submod._io import Origin, detect_format, storage, with_arrays, write_rows
 from submod._io.storage import FileInfo
@@ -16,7 +16,7 @@ from submod._result import Result, filler_marks
 from submod._solver import Solution
 from submod_beam._config import Job
 from submod_beam._engine import ASSIGNMENTS, BAD_ROWS, POOL_FILE, FileDataset, StoredPool
-from submod_beam._output.publishing import Staged
+from submod_beam._output.publishing import Content, Staged
 from submod_beam._output.report import report_html
 
 REPORT_FILE = "report.html"
@@ -38,16 +38,15 @@ def output_names(job: Job, format: str) -> list[str]:
 
 def output_files(
     job: Job, format: str, solution: Solution, engine: Engine, dataset: FileDataset, files: Sequence[FileInfo]
-) -> dict[str, bytes | Staged]:
+) -> dict[str, Content]:
     result, name = solution.result, f"selection.{format}"
-    outputs: dict[str, bytes | Staged]
+    outputs: dict[str, Content]
     if isinstance(solution, GroupSolution):
         outputs = {own: Staged(path) for own, path in solution.files.items()}
     else:
-        outputs = {
-            name: write_rows(engine.rows, solution.row_keys, _pick_columns(result), format),
-            POOL_FILE: _stored_pool(solution, engine, dataset, files).to_bytes(),
-        }
+        with helpers(job.workers):
+            selection = write_rows(engine.rows, solution.row_keys, _pick_columns(result), format)
+        outputs = {name: selection, POOL_FILE: _stored_pool(solution, engine, dataset, files).pieces()}
     if job.report:
         outputs[REPORT_FILE] = report_html(job, solution, engine.rows, name)
     outputs |= _staged_files(dataset, ASSIGNMENTS)

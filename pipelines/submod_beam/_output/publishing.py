@@ -16,6 +16,7 @@ from functools import partial
 from itertools import accumulate, chain
 from typing import Any, TypeVar
 
+from submod._base import Piece
 from submod._io import storage
 from submod.errors import InputError, SubmodError
 
@@ -32,6 +33,9 @@ class Staged:
     """A big file that is already under .submod/. It stays there, so that a replay can publish it again."""
 
     path: str
+
+
+Content = bytes | list[Piece] | Staged
 
 
 def check_output(output_folder: str, names: Iterable[str]) -> set[str]:
@@ -51,7 +55,7 @@ def check_output(output_folder: str, names: Iterable[str]) -> set[str]:
     return ours
 
 
-def publish(output_folder: str, files: Mapping[str, bytes | Staged], result: Mapping[str, Any]) -> None:
+def publish(output_folder: str, files: Mapping[str, Content], result: Mapping[str, Any]) -> None:
     """Replace the earlier result, if any, by `files` and result.json. The caller holds the lock."""
     output, names = storage.absolute(output_folder), list(files)
     if unusable := [name for name in names if name == RESULT or not _is_plain(name)]:
@@ -80,12 +84,13 @@ def recover(output_folder: str) -> None:
         storage.delete_folder(storage.work_path(output, "publish"))
 
 
-def _stage(output: str, files: Mapping[str, bytes | Staged]) -> None:
+def _stage(output: str, files: Mapping[str, Content]) -> None:
     def stage(name: str) -> None:
         if isinstance(content := files[name], Staged):
             storage.copy(content.path, _staged_path(output, name))
         else:
-            storage.write_bytes(_staged_path(output, name), content)
+            pieces = content if isinstance(content, list) else [content]
+            storage.write_bytes(_staged_path(output, name), *pieces)
 
     _for_each(output, stage, files)
 

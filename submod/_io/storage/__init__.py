@@ -8,6 +8,8 @@ import secrets
 from collections.abc import Callable, Iterable
 from typing import BinaryIO
 
+from submod._base import Piece
+from submod._io.storage import _local
 from submod._io.storage._backends import backend_of as _backend
 from submod._io.storage._backends import bucket_backend_of, is_remote
 from submod._io.storage._buckets import NO_OBJECT
@@ -105,9 +107,12 @@ def read_bytes(path: str) -> bytes:
     return _backend(path).read_bytes(path)
 
 
-def write_bytes(path: str, data: bytes) -> None:
-    """Replace the file whole and durably, or leave it as it was."""
-    _backend(path).write_bytes(path, data)
+def write_bytes(path: str, *pieces: Piece) -> None:
+    """Replace the file by the pieces, whole and durably, or leave it as it was."""
+    if is_remote(path):
+        _backend(path).write_bytes(path, b"".join(pieces))
+    else:
+        _local.BACKEND.write_bytes(path, *pieces)
 
 
 def copy(source: str, target: str) -> None:

@@ -10,6 +10,7 @@ import stat as file_modes
 from collections.abc import Callable, Iterator, Sequence
 from typing import BinaryIO, TypeVar
 
+from submod._base import Piece
 from submod._io.storage._protocol import Backend
 from submod._io.storage._types import AccessDenied, FileInfo, MissingFile
 from submod.errors import InputError, SubmodError
@@ -51,13 +52,13 @@ class LocalStorage(Backend):
         with self.open_read(path) as file:
             return file.read()
 
-    def write_bytes(self, path: str, data: bytes) -> None:
+    def write_bytes(self, path: str, *pieces: Piece) -> None:
         folder = os.path.dirname(path) or "."
         partial = os.path.join(folder, f".partial-{secrets.token_hex(8)}")
         try:
             make_folder(folder)
             with open(partial, "xb") as file:
-                file.write(data)
+                file.writelines(pieces)
                 file.flush()
                 os.fsync(file.fileno())
             os.replace(partial, path)
@@ -128,7 +129,7 @@ class LocalStorage(Backend):
                 yield info
 
 
-BACKEND: Backend = LocalStorage()
+BACKEND = LocalStorage()
 
 
 def make_folder(folder: str) -> None:

@@ -13,7 +13,7 @@ from submod._objectives.graph.neighbours import Neighbours
 
 _SLICE_EDGES = 1 << 22
 # Each slice of rows needs its own array of prices.
-_PRICE_SLICES = 4
+_PRICE_SLICES, _PRICE_SLICE_EDGES = 4, 1 << 20
 
 
 class Lists(NamedTuple):
@@ -84,7 +84,7 @@ class Graph:
 
     def prices(self, levels: Array) -> Array:
         """Every candidate's total excess over the levels."""
-        step = -(-self.rows // min(_PRICE_SLICES, self.edges // _SLICE_EDGES + 1))
+        step = -(-self.rows // min(_PRICE_SLICES, self.edges // _PRICE_SLICE_EDGES + 1))
         parts = np.zeros((-(-self.rows // step), self.candidates))
 
         def price(rows: slice) -> None:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from submod._base import Array, bare_kernel, in_slices, serialisable
+from submod._base import Array, bare_kernel, in_slices, lazy, serialisable
+from submod._objectives.graph.lookup import Lookup, Visits
 from submod._objectives.graph.measure import Measure
-from submod._objectives.graph.neighbours import TILE, Leaders, Neighbours, nearest
+from submod._objectives.graph.neighbours import TILE, Neighbours
 
 # Finer cells find more neighbours for the same comparisons, but make smaller and slower products.
 _CELLS_PER_ROOT, _LEAST_PROBES = 1.5, 4
@@ -28,6 +29,24 @@ class Cells:
     centres: Array
     offsets: Array
     probes: int
+
+    @property
+    def compared(self) -> int:
+        return self.probes * int(self.offsets[-1]) // len(self.centres)
+
+    @lazy
+    def _lookup(self) -> Lookup:
+        return Lookup(self.centres, numbered(len(self.centres)))
+
+    def visits(self, queries: Array) -> Visits:
+        """For each cell, the queries that visit it, and its members."""
+        offsets, largest = self.offsets.tolist(), _LARGEST_CELL * math.isqrt(self.offsets[-1])
+        probed = self._lookup.search(queries, self.probes).ids
+        visits, starts = _grouped(probed.ravel(), len(self.centres))
+        visitors = visits // self.probes
+        for cell in np.flatnonzero(np.diff(starts)):
+            members = slice(offsets[cell], min(offsets[cell + 1], offsets[cell] + largest))
+            yield visitors[starts[cell] : starts[cell + 1]], members
 
 
 @serialisable("GraphPanel")
@@ -54,20 +73,12 @@ class Panel:
         in_slices(lambda own: np.take(vectors, order[own], 0, ordered[own], "clip"), len(order), TILE)
         return cls(ordered, ids[order], Cells(centres, np.unique(offsets), min(probes, len(centres))))
 
+    @lazy
+    def _lookup(self) -> Lookup:
+        return Lookup(self.vectors, self.ids, self.cells)
+
     def search(self, queries: Array, count: int) -> Neighbours:
-        if self.cells is None:
-            return nearest(queries, self.vectors, self.ids, count)
-        centres, offsets, probes = self.cells.centres, self.cells.offsets, self.cells.probes
-        probed = nearest(queries, centres, numbered(len(centres)), probes).ids
-        visits, starts = _grouped(probed.ravel(), len(centres))
-        visitors, largest = visits // probes, _LARGEST_CELL * math.isqrt(len(self.ids))
-        leaders = Leaders(len(queries), count)
-        for cell in np.flatnonzero(np.diff(starts)):
-            members = slice(offsets[cell], min(offsets[cell + 1], offsets[cell] + largest))
-            for start in range(starts[cell], starts[cell + 1], TILE):
-                rows = visitors[start : min(start + TILE, starts[cell + 1])]
-                leaders.compare(queries[rows], rows, self.vectors[members], self.ids[members])
-        return leaders.finish()
+        return self._lookup.search(queries, count)
 
     def search_itself(self, measure: Measure, count: int) -> Neighbours:
         """Each candidate's own list, by id. Rows in cell order visit the same cells, in larger products."""
@@ -106,10 +117,10 @@ def train_centres(measure: Measure, vectors: Array, count: int, random: np.rando
 
 
 def nearest_centres(measure: Measure, vectors: Array, centres: Array) -> Array:
-    labels = np.empty(len(vectors), np.int64)
+    labels, lookup = np.empty(len(vectors), np.int64), Lookup(centres, numbered(len(centres)))
 
     def label(rows: slice) -> None:
-        labels[rows] = (measure.as_queries(vectors[rows]) @ centres.T).argmax(axis=1)
+        labels[rows] = lookup.search(measure.as_queries(vectors[rows]), 1).ids[:, 0]
 
     in_slices(label, len(vectors), TILE)
     return labels

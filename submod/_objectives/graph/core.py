@@ -39,7 +39,7 @@ class Core:
 def grow_core(task: GraphTask, graph_rows: Array, held_rows: Array, held: Array) -> Core:
     """`held` are the vectors of `held_rows`, which are among the `graph_rows`. Both lists rise."""
     measure, plan = task.rows.measure, task.plan
-    sample = ArrayRows(held, measure, prepared=True)
+    sample = ArrayRows(held, measure)
     served, wanted = (
         (sample, np.arange(len(held))) if len(graph_rows) == len(held) else (task.rows, graph_rows)
     )

@@ -19,6 +19,8 @@ TILE = 512
 _LANES = 64
 _MINUS_INFINITY = -0x7F800001
 _MAGNITUDE = 0x7FFFFFFF
+_PRIME = 2654435761
+_LOWEST_KEY, _HIGHEST_KEY = -(1 << 63), (1 << 63) - 1
 
 
 @serialisable("GraphNeighbours")
@@ -49,6 +51,10 @@ class Neighbours:
     def __setitem__(self, rows: slice | Array, other: Neighbours) -> None:
         self.ids[rows], self.scores[rows] = other.ids, other.scores
 
+    def highest(self, count: int) -> Neighbours:
+        """The best of lists that may be in any order."""
+        return _highest(_keys(self), count)
+
     def merge(self, other: Neighbours) -> None:
         """Keep the best of both lists of each row, in place. The two must share no id."""
         for start in range(0, len(self.ids), TILE):
@@ -56,34 +62,17 @@ class Neighbours:
             self[rows] = _highest(np.hstack([_keys(self[rows]), _keys(other[rows])]), self.ids.shape[1])
 
 
-def nearest(queries: Array, vectors: Array, ids: Array, count: int) -> Neighbours:
-    """For each query, the `count` vectors with the highest products. `ids` are uint32."""
-    result = Neighbours.blank(len(queries), count)
-    for start in range(0, len(queries), TILE):
-        own = queries[start : start + TILE]
-        leaders = Leaders(len(own), count)
-        leaders.compare(own, np.arange(len(own)), vectors, ids)
-        result[start : start + TILE] = leaders.finish()
-    return result
-
-
 class Leaders:
-    """Each row's highest scores so far. A row's buffer is cut back to `count` only when it is full."""
+    """Each row's highest scores so far. A row's buffer is cut back only when it is full.
+
+    No id may be considered twice for one row.
+    """
 
     def __init__(self, rows: int, count: int) -> None:
         self._count = count
         self._keys = np.empty((rows, 2 * count + _LANES), np.int64)
         self._lengths = np.zeros(rows, np.int64)
         self._thresholds = np.full(rows, _MINUS_INFINITY, np.int32)
-        self._tile = np.empty(TILE * TILE, np.float32)
-
-    def compare(self, queries: Array, rows: Array, vectors: Array, ids: Array) -> None:
-        """Consider the products of at most `TILE` queries, which stand for `rows`, with all the vectors."""
-        for start in range(0, len(vectors), TILE):
-            own = vectors[start : start + TILE]
-            tile = self._tile[: len(queries) * len(own)].reshape(len(queries), len(own))
-            np.matmul(queries, own.T, out=tile, casting="same_kind")
-            self.consider(tile, rows, ids[start : start + TILE])
 
     def consider(self, scores: Array, rows: Array, ids: Array) -> None:
         _filter(scores.view(np.int32), rows, ids, self._count, self._keys, self._lengths, self._thresholds)
@@ -110,24 +99,31 @@ def _highest(keys: Array, count: int) -> Neighbours:
 
 
 @bare_kernel
-def _keep_highest(keys: Array, length: int, count: int) -> None:
-    """Quickselect, without branches on the data: the `count` highest keys go first, their least last."""
-    low, high = 0, length - 1
-    while low < high:
-        middle = (low + high) // 2
-        pivot, keys[middle] = keys[middle], keys[high]
-        split = low
-        for position in range(low, high):
-            key = keys[np.uint64(position)]
-            keys[np.uint64(position)] = keys[np.uint64(split)]
-            keys[np.uint64(split)] = key
-            split += key > pivot
-        keys[high] = keys[split]
-        keys[split] = pivot
-        if split >= count - 1:
-            high = split - 1
-        if split <= count - 1:
-            low = split + 1
+def _keep_highest(keys: Array, count: int) -> tuple[int, int]:
+    """Move the `count` highest keys to the front, with few others. Returns how many, and the least.
+
+    Counting the keys above a guess is SIMD work, and so much quicker than quickselect.
+    """
+    low, high = _LOWEST_KEY, _HIGHEST_KEY
+    stride, place = _PRIME % len(keys), 0
+    for _ in range(len(keys)):  # In a scattered order, since the keys may be sorted.
+        place += stride - len(keys) * (place + stride >= len(keys))
+        guess = keys[place]
+        if low < guess < high:
+            above = 0
+            for position in range(len(keys)):
+                above += keys[position] >= guess
+            if above < count:
+                high = guess
+                continue
+            low = guess
+            if above <= count + count // 8:
+                break
+    kept = 0
+    for key in keys:
+        keys[np.uint64(kept)] = key
+        kept += key >= low
+    return kept, low
 
 
 @bare_kernel
@@ -150,6 +146,6 @@ def _filter(
                 own[length] = score << 32 | NO_ID - np.int64(ids[start + lane])
                 length += 1
             if length > 2 * count:
-                _keep_highest(own, length, count)
-                length, threshold = count, own[count - 1] >> 32
+                length, least = _keep_highest(own[:length], count)
+                threshold = least >> 32
         lengths[row], thresholds[row] = length, threshold

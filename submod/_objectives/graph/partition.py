@@ -10,8 +10,9 @@ from submod._base import NEVER_FITS, Array, densities, lazy, serialisable
 from submod._objectives.graph.adjacency import Graph
 from submod._objectives.graph.cells import Panel, numbered
 from submod._objectives.graph.dual import tune_levels
+from submod._objectives.graph.lookup import nearest
 from submod._objectives.graph.measure import Measure
-from submod._objectives.graph.neighbours import NO_ID, Neighbours, nearest
+from submod._objectives.graph.neighbours import NO_ID, Neighbours
 from submod._objectives.graph.problem import GraphProblem
 from submod._objectives.graph.rows import BLOCK_ROWS
 from submod._objectives.graph.search import local_optimum

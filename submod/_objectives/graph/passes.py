@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from submod._base import Array, Numbering, Part, bare_kernel, in_slices, serialisable
+from submod._base import Array, Numbering, Part, bare_kernel, in_slices, read_only, serialisable
 from submod._objectives.graph.measure import Measure
 from submod._objectives.graph.queries import Closest, FetchVectors, Nearest, RowQuery
 from submod._objectives.spec import TermInput
@@ -96,18 +96,17 @@ class Fingerprints(Statistic[tuple[Array, ...]]):
 def vector_fingerprints(vectors: Array) -> Array:
     """A 64-bit hash of each row, the same whether it is held in float32 or float64."""
     hashes = np.empty(len(vectors), np.uint64)
-    for start in range(0, len(vectors), 256):
-        rows = slice(start, start + 256)
-        _hash_rows(np.array(vectors[rows], np.float64, order="C").view(np.uint64), hashes[rows])
+    _hash_rows(read_only(vectors if vectors.dtype == np.float32 else np.asarray(vectors, np.float64)), hashes)
     return hashes
 
 
 @bare_kernel
-def _hash_rows(words: Array, out: Array) -> None:
-    for row in range(len(words)):
+def _hash_rows(vectors: Array, out: Array) -> None:
+    for row in range(len(vectors)):
         total = np.uint64(0)
-        for column in range(words.shape[1]):
-            word = words[row, column] + np.uint64(column + 1) * np.uint64(0x9E3779B97F4A7C15)
+        for column in range(vectors.shape[1]):
+            word = np.float64(vectors[row, column]).view(np.uint64)
+            word += np.uint64(column + 1) * np.uint64(0x9E3779B97F4A7C15)
             word = (word ^ (word >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
             word = (word ^ (word >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
             total += word ^ (word >> np.uint64(32))

@@ -13,8 +13,9 @@ import numpy as np
 
 from submod._base import Array, serialisable
 from submod._objectives.graph.cells import Panel
+from submod._objectives.graph.lookup import nearest
 from submod._objectives.graph.measure import Measure
-from submod._objectives.graph.neighbours import TILE, Neighbours, nearest
+from submod._objectives.graph.neighbours import TILE, Neighbours
 
 
 class RowQuery(Protocol):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from threading import Lock
 from typing import Any, Protocol
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from submod._base import Array, in_slices
 from submod._objectives.graph.measure import Measure
-from submod._objectives.graph.queries import FetchVectors, RowQuery
+from submod._objectives.graph.queries import Closest, FetchVectors, RowQuery
 
 # With fewer rows a block, each cell's product is too small to be fast.
 BLOCK_ROWS = 4096
@@ -28,27 +27,26 @@ class VectorRows(Protocol):
 
 
 class ArrayRows:
-    """`vectors` is anything with a length whose slices are arrays."""
+    """Prepared vectors in memory."""
 
-    def __init__(self, vectors: Any, measure: Measure, prepared: bool = False) -> None:
-        self._vectors = vectors
-        self._prepare: Callable[[Array], Array] = np.asarray if prepared else measure.prepare
-        self.count, self.width = len(vectors), self._prepare(vectors[0:1]).shape[1]
-        self.measure, self.passes = measure, 0
+    def __init__(self, vectors: Array, measure: Measure) -> None:
+        self._vectors, self.measure = vectors, measure
+        self.count, self.width = vectors.shape
 
     def run(self, *queries: RowQuery) -> list[Any]:
-        answers, lock = [query.blank() for query in queries], Lock()
+        return [self._answer(query) for query in queries]
+
+    def _answer(self, query: RowQuery) -> Any:
+        answer, lock = query.blank(), Lock()
 
         def visit(block: slice) -> None:
-            rows, vectors = np.arange(block.start, block.stop), self._prepare(self._vectors[block])
-            for query, answer in zip(queries, answers, strict=True):
-                partial = query.on_block(self.measure, rows, vectors)
-                with lock:
-                    query.absorb(answer, partial)
+            partial = query.on_block(self.measure, np.arange(block.start, block.stop), self._vectors[block])
+            with lock:
+                query.absorb(answer, partial)
 
-        in_slices(visit, self.count, BLOCK_ROWS)
-        self.passes += 1
-        return answers
+        # For `Closest`, every block would make whole lists, only to have most of them merged away.
+        in_slices(visit, self.count, max(self.count, 1) if isinstance(query, Closest) else BLOCK_ROWS)
+        return answer
 
 
 def fetching(rows: VectorRows, wanted: Array) -> FetchVectors:

@@ -56,7 +56,7 @@ def select_on_graph(
     distinct, repeats = np.unique(checked, return_inverse=True)
     held, points = rows.run(fetching(rows, held_rows), fetching(rows, distinct))
     if plan.in_driver:
-        rows = ArrayRows(held, rows.measure, prepared=True)
+        rows = ArrayRows(held, rows.measure)
     task = GraphTask(rows, plan, sizes, capacity, held[:0].copy() if fixed is None else fixed, effort, random)
     if plan.method == "core":
         return _by_core(task, graph_rows, held_rows, held, checked, points[repeats])
@@ -72,7 +72,7 @@ def _by_core(
     if not len(checked):
         bound = bounds.priced_bound(task, core, task.rows)
     elif task.plan.pricing_rounds:
-        bound = bounds.priced_sample_bound(task, core, ArrayRows(points, task.rows.measure, prepared=True))
+        bound = bounds.priced_sample_bound(task, core, ArrayRows(points, task.rows.measure))
     else:
         (exact,) = task.rows.run(bounds.checking(points, _CHECKED_NEIGHBOURS))
         risk = bounds.RISK / 2 if core.rough else bounds.RISK

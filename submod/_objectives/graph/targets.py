@@ -7,7 +7,8 @@ import numpy as np
 from submod._base import Array
 from submod._objectives.graph.adjacency import Graph
 from submod._objectives.graph.cells import numbered
-from submod._objectives.graph.neighbours import NO_ID, nearest
+from submod._objectives.graph.lookup import nearest
+from submod._objectives.graph.neighbours import NO_ID
 from submod._objectives.graph.problem import GraphProblem
 from submod._objectives.graph.queries import Closest
 from submod._objectives.graph.rows import VectorRows

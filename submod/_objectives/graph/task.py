@@ -35,7 +35,7 @@ class GraphTask:
         return self.rows.measure.similarities(nearest_fixed.scores[:, 0].copy())
 
     def baseline_of(self, vectors: Array) -> Array:
-        held = ArrayRows(vectors, self.rows.measure, prepared=True)
+        held = ArrayRows(vectors, self.rows.measure)
         return self.baseline(*held.run(self.nearest_fixed(np.arange(held.count))))
 
     def problem(self, neighbours: Neighbours, candidates: Array, baseline: Array) -> GraphProblem:

@@ -25,6 +25,16 @@ MEASURES = ["cosine", "dot", "rbf", "euclidean"]
 WORKLOADS = [("cosine", 4, False), ("euclidean", 8, True), ("dot", 300, False), ("rbf", 300, True)]
 
 
+class CountedRows(ArrayRows):
+    def __init__(self, vectors, measure):
+        super().__init__(measure.prepare(vectors), measure)
+        self.passes = 0
+
+    def run(self, *queries):
+        self.passes += 1
+        return super().run(*queries)
+
+
 def blobs(count, seed=0, width=8):
     random = np.random.default_rng(seed)
     centres = random.standard_normal((30, width))
@@ -77,10 +87,17 @@ def test_top_scores_match_a_stable_sort_however_they_are_split(count):
     assert (lists.scores == np.take_along_axis(scores, expected, axis=1)).all()
 
 
+@pytest.mark.parametrize("count", [1, 50, 700])
+@pytest.mark.parametrize("step", [1, 0, -1])
+def test_top_scores_of_rows_that_rise_stay_level_or_fall(count, step):
+    scores = step * np.arange(5000, dtype=np.float32)[None]
+    assert (Neighbours.of_scores(scores, count).ids == np.argsort(-scores, kind="stable")[:, :count]).all()
+
+
 @pytest.mark.parametrize("name", MEASURES)
 def test_queries_match_dense_similarities(name):
     vectors, some = blobs(5000), np.arange(0, 5000, 50)
-    rows, matrix = ArrayRows(vectors, measure_for(name, vectors)), plain_similarities(name, vectors, some)
+    rows, matrix = CountedRows(vectors, measure_for(name, vectors)), plain_similarities(name, vectors, some)
     (points,) = rows.run(fetching(rows, some))
     levels = np.linspace(0, 0.9, 100, dtype=np.float32)
     near, close, prices = rows.run(
@@ -156,7 +173,7 @@ def test_confidence_limits_fail_no_more_often_than_stated():
 @pytest.mark.parametrize(("name", "k", "costly"), WORKLOADS)
 def test_approximate_plans_come_near_the_exact_one(name, k, costly):
     vectors = blobs(2500)
-    rows = ArrayRows(vectors, measure_for(name, vectors))
+    rows = CountedRows(vectors, measure_for(name, vectors))
     sizes = np.random.default_rng(1).integers(3, 9, 2500) if costly else np.ones(2500, np.int64)
     capacity, fixed = 4 * k if costly else k, [0, 1] if costly else []
     sizes[fixed] = NEVER_FITS
@@ -189,7 +206,7 @@ def test_approximate_plans_come_near_the_exact_one(name, k, costly):
 
 @pytest.mark.parametrize("method", ["exact", "cells", "core"])
 def test_threads_change_nothing(method):
-    rows, planner = ArrayRows(blobs(9000), Cosine()), Planner(9000, 300, 32, 1.0, GraphLimits())
+    rows, planner = CountedRows(blobs(9000), Cosine()), Planner(9000, 300, 32, 1.0, GraphLimits())
     plan = planner.core(prove=False) if method == "core" else getattr(planner, method)()
     outcomes = []
     for threads in (1, 3):
@@ -208,6 +225,6 @@ def test_degenerate_inputs(method, vectors, k, value):
     count = len(vectors)
     planner = Planner(count, min(max(k, 1), count), 12, 1.0, GraphLimits())
     plan = planner.core(prove=False) if method == "core" else getattr(planner, method)()
-    outcome = select_on_graph(ArrayRows(vectors, Cosine()), plan, np.ones(count, np.int64), k)
+    outcome = select_on_graph(CountedRows(vectors, Cosine()), plan, np.ones(count, np.int64), k)
     assert outcome.problem.value(outcome.picks) == pytest.approx(value, rel=1e-5)
     assert outcome.bound >= value
