@@ -59,6 +59,8 @@ FEWEST_GRAPH_PICKS = 33
 MOST_DENSE_PICKS = 1024
 # So many of the first picks are put in order on so many sampled rows, since the graph sees only near rows.
 _ORDERED_PICKS, _ORDERING_CANDIDATES, _ORDERING_ROWS = 256, 2048, 2048
+# Enough to estimate the value of random picks within about 1%.
+_ESTIMATING_PAIRS, _LEAST_ESTIMATING_ROWS = 20_000_000, 1024
 # The most passes of a graph that is not proven, whichever plan the rows turn out to need.
 _MOST_GRAPH_PASSES = 16
 
@@ -212,11 +214,10 @@ class _FittedFacility(FittedOnReference):
 
     def value_of(self, picks: Part) -> tuple[float, bool]:
         rows, total = self.similarity.reference, self.reference.total
-        # Enough for an estimate within about 1%.
-        rows = rows[np.arange(0, len(rows), max(len(rows) * len(picks) // 50_000_000, 1))]
-        return math.fsum(Represent(self._towards(picks)).assign(rows)[0][0]) * total / len(rows), len(
-            rows
-        ) < total
+        wanted = max(_ESTIMATING_PAIRS // max(len(picks), 1), _LEAST_ESTIMATING_ROWS)
+        rows = rows[np.arange(0, len(rows), max(len(rows) // wanted, 1))]
+        gains = Represent(self._towards(picks)).assign(rows)[0][0]
+        return math.fsum(gains) * total / len(rows), len(rows) < total
 
     def opening(self, initial: Part | None, picks: Part, sizes: Array) -> Array:
         if self.proposal is None:

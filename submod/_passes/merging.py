@@ -42,12 +42,16 @@ def merge_node(plan: Plan, dataset: Dataset, partials: Iterable[PartialResult]) 
 
 
 def merge(plan: Plan, partials: Iterable[PartialResult]) -> PartialResult:
-    """Fold partial results that come in stream order, holding about a block's worth of them at a time."""
+    """Fold partial results that come in stream order, holding about a block's worth of them at a time.
+
+    Until they exceed the rows that the pass is to copy, a fold would drop nothing, so it waits.
+    """
     waiting: list[PartialResult] = []
+    least = max(1.0, plan.listed_rows / plan.block_rows)
     for found in partials:
         waiting.append(found)
         merged, *unmerged = (_blocks(plan, partial.items) for partial in waiting)
-        if len(waiting) > 2 * tuning.FAN_IN or sum(unmerged) > max(1.0, merged):
+        if len(waiting) > 2 * tuning.FAN_IN or sum(unmerged) > max(least, merged):
             waiting = [_merged(plan, waiting)]
     return waiting[0] if len(waiting) == 1 else _merged(plan, waiting)
 

@@ -64,6 +64,12 @@ class Plan:
     def limits(self) -> Limits:
         return Limits([limit for limits in self.query_limits for limit in limits], self.budget.capacity)
 
+    @lazy
+    def listed_rows(self) -> int:
+        """How many items the queries that only copy rows will keep."""
+        pairs = zip(self.queries, self.query_limits, strict=True)
+        return sum(query.copied_rows() or 0 for query, limits in pairs if limits)
+
     def for_shard(self, shard: int) -> Plan:
         queries = tuple(query.for_shard(shard) for query in self.queries)
         same = all(own is query for own, query in zip(queries, self.queries, strict=True))
