@@ -7,6 +7,7 @@ SUITES = {
     "peers": peers.compare,
     "vectors": vectors.compare,
     "many-vectors": vectors.large,
+    "many-sets": scale.many_sets,
     "partitions": partitions.quality,
     "many-picks": partitions.growth,
     "groups": partitions.groups,

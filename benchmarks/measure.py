@@ -7,12 +7,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 WORK = Path(__file__).resolve().parents[1] / ".cache" / "benchmarks"
+_LONG_SECONDS = 120
+Outcome = TypeVar("Outcome")
 # A child's peak memory starts at its parent's, so a small process stands between the two.
 _LAUNCHER = """
 import os, sys
@@ -48,6 +50,19 @@ def median(timings: Sequence[Timing]) -> Timing:
     return Timing(
         statistics.median(t.seconds for t in timings), statistics.median(t.megabytes for t in timings)
     )
+
+
+def in_turns(
+    runs: Mapping[str, Callable[[], tuple[Timing, Outcome]]], repeats: int
+) -> dict[str, tuple[Timing, Outcome]]:
+    """Each one's median. Taking turns, they share the machine's slow spells. A long run is made once."""
+    first = {name: run() for name, run in runs.items()}
+    timings = {name: [timing] for name, (timing, _) in first.items()}
+    for _ in range(repeats - 1):
+        for name, run in runs.items():
+            if timings[name][0].seconds <= _LONG_SECONDS:
+                timings[name].append(run()[0])
+    return {name: (median(timings[name]), outcome) for name, (_, outcome) in first.items()}
 
 
 def run_submod(*arguments: Any, **environment: str) -> tuple[Timing, dict[str, Any]]:

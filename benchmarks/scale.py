@@ -1,11 +1,12 @@
 """Growth with the data and with the workers, and shapes that are hard for a streaming algorithm."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks import evaluator, workloads
-from benchmarks.measure import Timing, median, print_table, run_submod
+from benchmarks.measure import Timing, in_turns, median, print_table, release_path, run_submod
 
 
 def growth(data: Path, repeats: int) -> None:
@@ -30,7 +31,7 @@ def growth(data: Path, repeats: int) -> None:
                 f"{later:.2f} s",
                 result["passes"],
                 _selector_load(result),
-                f"{result['certified_ratio']:.3f}",
+                _certified(result),
             ]
         )
     print_table(
@@ -48,10 +49,21 @@ def growth(data: Path, repeats: int) -> None:
     )
 
 
+def many_sets(data: Path, repeats: int) -> None:
+    path, versions = workloads.sets(2_000_000), {"submod": "", "the first release": release_path()}
+    for version in versions.values():  # Fills the kernel caches.
+        run_submod(workloads.files_of(path)[0], "--k", 5000, PYTHONPATH=version)
+    runs = {name: partial(run_submod, path, "--k", 50_000, PYTHONPATH=own) for name, own in versions.items()}
+    rows = [
+        [name, timing, result["passes"], _confirmed(name, "coverage", path, result), _certified(result)]
+        for name, (timing, result) in in_turns(runs, repeats).items()
+    ]
+    print_table("50,000 of 2M sets", ["Tool", "Time, peak memory", "Passes", "Value", "Certified"], rows)
+
+
 def shapes(data: Path, repeats: int) -> None:
     facility = "facility-location"
     jobs = {
-        "k=50,000 of 2M sets": (workloads.sets(2_000_000), "coverage", 50_000),
         "5,000 Parquet files of 100 sets": (workloads.small_files(), "coverage", 1000),
         "One 1 GB CSV of texts": (workloads.large_csv(), "coverage", 1000),
         "A million copies of 5 rows, and 2,000 others": (workloads.copies(), "coverage", 1000),
@@ -65,13 +77,20 @@ def shapes(data: Path, repeats: int) -> None:
     rows = []
     for name, (path, objective, k) in jobs.items():
         timing, result = run_submod(path, "--objective", objective, "--k", k)
-        value = evaluator.value(objective, path, result["ids"])
-        if abs(value - result["value"]) > 1e-5 * value or len(result["ids"]) > k:
-            raise RuntimeError(f"{name}: submod reports {result['value']}, and the evaluator {value}")
-        rows.append(
-            [name, f"{k:,}", timing, result["passes"], f"{value:,.0f}", f"{result['certified_ratio']:.3f}"]
-        )
+        value = _confirmed(name, objective, path, result)
+        rows.append([name, f"{k:,}", timing, result["passes"], value, _certified(result)])
     print_table("Hard shapes", ["Input", "k", "Time, peak memory", "Passes", "Value", "Certified"], rows)
+
+
+def _confirmed(name: str, objective: str, path: Path, result: dict[str, Any]) -> str:
+    value = evaluator.value(objective, path, result["ids"])
+    if abs(value - result["value"]) > 1e-5 * value or len(result["ids"]) > result["details"]["k"]:
+        raise RuntimeError(f"{name}: submod reports {result['value']}, and the evaluator {value}")
+    return f"{value:,.0f}"
+
+
+def _certified(result: dict[str, Any]) -> str:
+    return f"{result['certified_ratio']:.3f}"
 
 
 def _pass_seconds(timing: Timing) -> list[float]:

@@ -4,12 +4,13 @@ import json
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import evaluator, workloads
-from benchmarks.measure import Timing, own_python, print_table, release_path, run_submod, timed
+from benchmarks.measure import Timing, in_turns, own_python, print_table, release_path, run_submod, timed
 
 _CLUSTERING = Path(__file__).parent / "tools/clustering.py"
 _HEADER = ["Data, k", "Tool", "Time, peak memory", "Value", "Passes", "Share of the optimum"]
@@ -19,16 +20,17 @@ def compare(data: Path, repeats: int) -> None:
     banking = data / "banking77/train.wordllama256.npy"
     wordnet = workloads.embedded("wordnet", lambda: workloads.glosses(data))
     for path in (release_path(), ""):  # Fills the kernel caches.
-        run_submod(banking, "--k", 10, PYTHONPATH=path)
+        run_submod(banking, "--k", 100, PYTHONPATH=path)
     rows = [
-        row for k in (100, 1000) for row in lines("banking77", banking, k, ["submod", "FasterPAM", "random"])
+        row for k in (100, 1000) for row in lines("banking77", banking, k, ["submod", "FasterPAM"], repeats)
     ]
-    tools = ["submod", "submod --prove", "faiss", "random"]
+    tools = ["submod", "submod --prove", "faiss"]
     for name, path, tenth in (
         ("Fashion-MNIST", workloads.fashion(60_000), 6000),
         ("WordNet", wordnet, 11_765),
     ):
-        rows += [*lines(name, path, tenth // 10, [*tools, "release"]), *lines(name, path, tenth, tools)]
+        rows += lines(name, path, tenth // 10, [*tools, "release"], repeats)
+        rows += lines(name, path, tenth, tools, repeats)
     timing, result = run_submod(data / "wordnet/glosses.csv", "--column", "text", "--k", 1176, "--embed")
     rows.append(
         [
@@ -47,47 +49,35 @@ def large(data: Path, repeats: int) -> None:
     clusters = workloads.clusters(1_000_000, 384, 2000, ordered=False)
     wordnet = workloads.embedded("wordnet", lambda: workloads.glosses(data))
     rows = [
-        *lines("WordNet", wordnet, 58_829, ["submod", "random"]),
-        *lines("FreeDict", workloads.embedded("freedict", workloads.dictionary), 5000, ["submod", "random"]),
-        *lines("1M x 384", clusters, 1000, ["submod", "release", "random"]),
+        *lines("WordNet", wordnet, 58_829, ["submod"], repeats),
+        *lines("FreeDict", workloads.embedded("freedict", workloads.dictionary), 5000, ["submod"], repeats),
+        *lines("1M x 384", clusters, 1000, ["submod", "release"], repeats),
     ]
     print_table("Many vectors", _HEADER, rows)
 
 
-def lines(name: str, path: Path, k: int, tools: Sequence[str]) -> Iterator[list[object]]:
-    for tool in tools:
-        timing, picks, claims = _run(tool, path, k)
-        line = [
-            f"{name}, {k:,}",
-            tool,
-            timing,
-            f"{evaluator.value('facility-location', path, picks):,.1f}",
-            *claims,
-        ]
+def lines(name: str, path: Path, k: int, tools: Sequence[str], repeats: int) -> Iterator[list[object]]:
+    """The last line is for random picks."""
+    measured = in_turns({tool: partial(_run, tool, path, k) for tool in tools}, repeats)
+    drawn = np.random.default_rng(0).choice(len(np.load(path, mmap_mode="r")), k, False).tolist()
+    for tool, (timing, (picks, claims)) in [*measured.items(), ("random", ("", (drawn, ["", ""])))]:
+        value = evaluator.value("facility-location", path, picks)
+        line = [f"{name}, {k:,}", tool, timing, f"{value:,.1f}", *claims]
         print(*line, sep=" | ", file=sys.stderr, flush=True)
         yield line
 
 
-def _run(tool: str, path: Path, k: int) -> tuple[Timing | str, list[int], list[object]]:
-    if tool == "random":
-        return (
-            "",
-            np.random.default_rng(0).choice(len(np.load(path, mmap_mode="r")), k, False).tolist(),
-            ["", ""],
-        )
+def _run(tool: str, path: Path, k: int) -> tuple[Timing, tuple[list[int], list[object]]]:
     if tool == "release":
         timing, result = run_submod(path, "--k", k, PYTHONPATH=release_path())
-        return timing, result["ids"], [result["passes"], ""]
+        return timing, (result["ids"], [result["passes"], ""])
     if tool.startswith("submod"):
         timing, result = run_submod(path, "--k", k, *tool.split()[1:])
         kind = "proven" if result["confidence"] == 1 else f"at {result['confidence']:.1%}"
-        return (
-            timing,
-            result["ids"],
-            [result["passes"], f"{int(result['certified_ratio'] * 1e4) / 1e4} {kind}"],
-        )
+        share = f"{int(result['certified_ratio'] * 1e4) / 1e4} {kind}"
+        return timing, (result["ids"], [result["passes"], share])
     timing, [picks] = clustered(tool, k, [path])
-    return timing, picks, ["", ""]
+    return timing, (picks, ["", ""])
 
 
 def clustered(tool: str, k: int, paths: Sequence[Path]) -> tuple[Timing, list[list[int]]]:

@@ -12,6 +12,8 @@ from submod._base import Array, bare_kernel, prefetch
 CAP, SQRT, LOG, SATURATE = range(4)
 TOTAL, UNIT_GAIN = 0, 1
 _LOOKAHEAD = 6
+# So many ties repay a look at every bound.
+_TIED_SHARE = 1 / 512
 Table = tuple[Array, Array, Array, Array, int, float]
 Tangents = tuple[Array, Array, Array]
 
@@ -160,7 +162,8 @@ def greedy(
     """Lazy greedy from density `bounds`. Returns the number of picks and of gain evaluations.
 
     Only the candidates within a `band` of the top bound enter the heap, after one sweep has brought their
-    bounds up to date. The sweep reads memory in order, and the heap stays small.
+    bounds up to date. The sweep reads memory in order, and the heap stays small. Where many tie for the
+    top, as counts do, the sweep is of those alone, and picks as it goes.
     """
     count = evaluations = 0
     while room >= smallest:
@@ -169,7 +172,11 @@ def greedy(
             top = bounds[position] if bounds[position] > top else top
         if top <= 0:
             break
-        floor, due, length = top * band if top * band > 0 else top, 0, 0
+        ties = 0
+        for position in range(len(bounds)):
+            ties += bounds[position] == top
+        tied = ties > max(len(bounds) * _TIED_SHARE, 1)
+        floor, due, length = top if tied or top * band <= 0 else top * band, 0, 0
         for position in range(len(bounds)):
             heap[due] = position
             due += bounds[position] >= floor
@@ -177,11 +184,17 @@ def greedy(
             _prefetch_item(table, candidates[heap[min(turn + _LOOKAHEAD, due - 1)]])
             position = heap[turn]
             item = candidates[position]
-            bounds[position] = 0.0
+            bounds[position] = gain = 0.0
             if sizes[item] <= room:
-                bounds[position] = gain_of(table, state, item) / max(float(sizes[item]), 1e-30)
+                gain = gain_of(table, state, item)
+                bounds[position] = gain / max(float(sizes[item]), 1e-30)
                 evaluations += 1
-            if bounds[position] >= floor:
+            if tied and bounds[position] >= top:
+                include(table, state, item)
+                picks[count], gains[count], bounds[position] = item, gain, 0.0
+                room -= sizes[item]
+                count += 1
+            elif bounds[position] >= floor:
                 heap_bounds[length], heap[length] = bounds[position], position
                 length += 1
         for node in range(length // 2 - 1, -1, -1):

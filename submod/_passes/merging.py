@@ -42,18 +42,22 @@ def merge_node(plan: Plan, dataset: Dataset, partials: Iterable[PartialResult]) 
 
 
 def merge(plan: Plan, partials: Iterable[PartialResult]) -> PartialResult:
-    """Fold partial results that come in stream order, holding about a block's worth of them at a time.
-
-    Until they exceed the rows that the pass is to copy, a fold would drop nothing, so it waits.
-    """
+    """Fold partial results that come in stream order, holding about a block's worth of them at a time."""
     waiting: list[PartialResult] = []
-    least = max(1.0, plan.listed_rows / plan.block_rows)
     for found in partials:
         waiting.append(found)
-        merged, *unmerged = (_blocks(plan, partial.items) for partial in waiting)
-        if len(waiting) > 2 * tuning.FAN_IN or sum(unmerged) > max(least, merged):
+        if len(waiting) > 2 * tuning.FAN_IN or _worth_folding(plan, waiting):
             waiting = [_merged(plan, waiting)]
     return waiting[0] if len(waiting) == 1 else _merged(plan, waiting)
+
+
+def _worth_folding(plan: Plan, waiting: list[PartialResult]) -> bool:
+    """A fold that could drop nothing would only copy, and a large sample or pool takes long to copy."""
+    pooled = sum(len(partial.pool) for partial in waiting)
+    if plan.survey and plan.budget.has_many_picks and plan.survey.defers(pooled, plan.budget):
+        return False
+    merged, *unmerged = (_blocks(plan, partial.items) for partial in waiting)
+    return sum(unmerged) > max(1.0, merged, plan.listed_rows / plan.block_rows)
 
 
 def _blocks(plan: Plan, items: Items) -> float:
