@@ -8,10 +8,11 @@ import hashlib
 import json
 import secrets
 import struct
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, TypeVar
 
-from submod._base import Piece
+from submod._base import Piece, serialisation
 from submod._io import storage
 from submod.errors import SubmodError
 
@@ -21,6 +22,8 @@ _MAGIC = b"SUBMODCK"
 _HEADER = struct.Struct("<8sI32s")  # Magic, format version, SHA-256 of the payload.
 _WAY_OUT = "Run again with --restart to drop the checkpoints and start from the first pass"
 _CHANGES_NAMED = 3
+
+Outcome = TypeVar("Outcome")
 
 
 class Checkpoints:
@@ -54,6 +57,22 @@ class Checkpoints:
         """The result of that pass; None if it has not finished, or did so for another plan."""
         return _read(self.result_path(pass_number, plan_digest))
 
+    def replayed(
+        self, pass_number: int, plan_digest: str, parse: Callable[[bytes], Outcome]
+    ) -> Outcome | None:
+        """The result of an earlier attempt at that pass, unless it is in a form that this release lacks."""
+        if (stored := self.load(pass_number, plan_digest)) is not None:
+            with suppress(serialisation.UnknownRecord):
+                return parse(stored)
+        return None
+
+    def just_made(self, pass_number: int, plan_digest: str) -> bytes:
+        if (stored := self.load(pass_number, plan_digest)) is None:
+            raise SubmodError(
+                f"pass {pass_number} ended without a result; the workers must share the output folder"
+            )
+        return stored
+
     def stage(self, pass_number: int, name: str, data: bytes) -> str:
         """Store something for the workers of a pass to read, and return its absolute path."""
         path = storage.join(self.folder, f"pass-{pass_number:04d}-{name}")
@@ -67,6 +86,10 @@ class Checkpoints:
         # The record goes first, so that a half-deleted run is never resumed.
         storage.delete(self._run_path)
         storage.delete_folder(self._root)
+
+
+def digest_of(plan: bytes) -> str:
+    return hashlib.sha256(plan).hexdigest()[:20]
 
 
 def write_result(path: str, *pieces: Piece) -> None:

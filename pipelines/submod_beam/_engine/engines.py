@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +10,7 @@ from submod._base import Array, Items, serialisation
 from submod._io import storage
 from submod._objectives import WeightedSum
 from submod._passes import NO_OBJECTIVE, Engine, PassRecord, PassResult, Plan
-from submod.errors import SubmodError
-from submod_beam._engine.checkpoints import Checkpoints
+from submod_beam._engine.checkpoints import Checkpoints, digest_of
 from submod_beam._engine.file_dataset import FileDataset
 from submod_beam._engine.pass_files import PassFiles, remember, unpack
 from submod_beam._engine.progress import PassProgress, log_resumed
@@ -54,11 +51,9 @@ class BeamEngine(FileEngine):
     def execute(self, plan: Plan, record: PassRecord) -> PassResult:
         lanes, digest = self._encoded(plan)
         assert self._objective is not None
-        if (stored := self._checkpoints.load(record.number, digest)) is not None:
-            with suppress(serialisation.UnknownRecord):  # Another release wrote it, so the pass runs again.
-                result = unpack(stored)
-                log_resumed(record)
-                return result
+        if (result := self._checkpoints.replayed(record.number, digest, unpack)) is not None:
+            log_resumed(record)
+            return result
         files = PassFiles(
             self.dataset_path(),
             self._stage(f"objective-{self._objective[2]}", lambda: self._objective[1], plan.objective),  # type: ignore[index]
@@ -84,18 +79,14 @@ class BeamEngine(FileEngine):
         """The plan without its objective, which is encoded once for all passes; and the digest of both."""
         if self._objective is None or self._objective[0] is not plan.objective:
             encoded = serialisation.dumps(plan.objective)
-            self._objective = plan.objective, encoded, _digest(encoded)
+            self._objective = plan.objective, encoded, digest_of(encoded)
         lanes = serialisation.dumps(replace(plan, objective=NO_OBJECTIVE))
-        return lanes, _digest(lanes + self._objective[2].encode())
+        return lanes, digest_of(lanes + self._objective[2].encode())
 
     def _result(self, files: PassFiles, number: int, digest: str) -> PassResult:
         if isinstance(result := files.take_over("result"), PassResult):
             return result
-        if (stored := self._checkpoints.load(number, digest)) is None:
-            raise SubmodError(
-                f"pass {number} ended without a result; the workers must share the output folder"
-            )
-        return unpack(stored)
+        return unpack(self._checkpoints.just_made(number, digest))
 
     def _build(self, pipeline: Any, files: PassFiles) -> None:
         from submod_beam._engine.pipeline import build_pass  # A run that only replays never imports Beam.
@@ -108,7 +99,3 @@ class BeamEngine(FileEngine):
         if self._runner.in_process:
             remember(self._staged[name], content)
         return self._staged[name]
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:20]

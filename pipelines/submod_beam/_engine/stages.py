@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +10,7 @@ from submod._base import serialisation
 from submod._groups import AnyStage, Shelf, Site, StageResult, Stages
 from submod._io import storage
 from submod._passes import PassRecord
-from submod.errors import SubmodError
-from submod_beam._engine.checkpoints import Checkpoints
+from submod_beam._engine.checkpoints import Checkpoints, digest_of
 from submod_beam._engine.engines import BeamEngine
 from submod_beam._engine.pass_files import PassFiles
 from submod_beam._engine.progress import PassProgress, log_resumed
@@ -55,22 +52,16 @@ class BeamStages(Stages):
     ) -> None:
         """`check` is called after each stage, and raises if the run must not go on."""
         super().__init__(engine)
-        self._runner, self._checkpoints, self._check, self._on_cluster = (
-            runner,
-            checkpoints,
-            check,
-            on_cluster,
-        )
+        self._runner, self._checkpoints, self._check = runner, checkpoints, check
+        self._on_cluster = on_cluster
 
     def execute(self, stage: AnyStage, record: PassRecord) -> StageResult[Any]:
         checkpoints, number, in_process = self._checkpoints, record.number, self._runner.in_process
         encoded = serialisation.dumps(stage)
-        digest = hashlib.sha256(encoded).hexdigest()[:20]
-        if (stored := checkpoints.load(number, digest)) is not None:
-            with suppress(serialisation.UnknownRecord):  # Another release wrote it, so the stage runs again.
-                result = serialisation.loads(stored)
-                log_resumed(record)
-                return result
+        digest = digest_of(encoded)
+        if (result := checkpoints.replayed(number, digest, serialisation.loads)) is not None:
+            log_resumed(record)
+            return result
         passing = PassFiles(
             self.engine.dataset_path(),
             "",
@@ -81,10 +72,7 @@ class BeamStages(Stages):
         files = StageFiles(passing, checkpoints.folder, f"pass-{number:04d}-{digest}")
         with PassProgress(record, self.engine.dataset, in_process, stage.tasks) as progress:
             counters = self._runner.run(lambda pipeline: self._build(pipeline, files, stage.tasks), number)
-            if (stored := checkpoints.load(number, digest)) is None:
-                raise SubmodError(
-                    f"pass {number} ended without a result; the workers must share the output folder"
-                )
+            stored = checkpoints.just_made(number, digest)
             progress.finish(self.engine.statistics.items, counters)
         self._check()
         return serialisation.loads(stored)
