@@ -6,6 +6,7 @@ from benchmarks import algorithms, buckets, labelling, partitions, peers, qualit
 SUITES = {
     "peers": peers.compare,
     "vectors": vectors.compare,
+    "ceilings": vectors.without_ceilings,
     "many-vectors": vectors.large,
     "many-sets": scale.many_sets,
     "partitions": partitions.quality,

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+import llvmlite.binding
 import numpy as np
 
 from benchmarks import evaluator, workloads
@@ -43,6 +44,19 @@ def compare(data: Path, repeats: int) -> None:
         ]
     )
     print_table("Vectors", _HEADER, rows)
+
+
+def without_ceilings(data: Path, repeats: int) -> None:
+    """What a processor that lacks AVX-512 VNNI would take, if it were otherwise as fast as this one."""
+    features = llvmlite.binding.get_host_cpu_features().flatten().replace("+avx512vnni", "-avx512vnni")
+    settings = {"with": {}, "without": {"NUMBA_CPU_FEATURES": features}}
+    path, rows = workloads.fashion(60_000), []
+    for k in (600, 6000):
+        run_submod(path, "--k", k, **settings["without"])  # Fills the kernel cache.
+        runs = {name: partial(run_submod, path, "--k", k, **own) for name, own in settings.items()}
+        for name, (timing, result) in in_turns(runs, repeats).items():
+            rows.append([f"{k:,}", name, timing, f"{result['value']:,.1f}"])
+    print_table("Fashion-MNIST", ["k", "Ceilings", "Time, peak memory", "Value"], rows)
 
 
 def large(data: Path, repeats: int) -> None:

@@ -20,6 +20,8 @@ SMOKE_TESTS = [
     "tests/core/io/test_formats.py",
     "tests/core/io/test_json.py",
     "tests/core/io/test_rows.py",
+    "tests/core/objectives/test_ceilings.py::test_the_nearest_are_those_of_a_plain_product",
+    "tests/core/objectives/test_ceilings.py::test_gains_and_representatives_are_those_of_a_plain_product",
     "tests/core/io/test_buckets.py::test_every_operation_outlasts_503s",
     "tests/core/io/test_other_file_systems.py::test_what_a_web_server_cannot_do_is_explained",
     "tests/core/io/test_transfers.py::test_a_pass_reads_only_the_parquet_columns_that_it_needs",

@@ -24,6 +24,7 @@ _LEAST_COMPARED_PER_SHORTLISTED = 6
 _TRIAL_QUERIES, _MOST_UNSURE, _LENGTHENING = 24, 3, 3
 # For fewer queries, rounding the candidates does not pay.
 _LEAST_QUERIES = 128
+_LISTED_AT_ONCE = 1 << 21
 
 
 class Route(Protocol):
@@ -61,8 +62,10 @@ class Lookup:
             if len(unsure):
                 result[rows.start + unsure] = self._by_products(own[unsure], count)
 
-        # A route spreads the queries thinly, so it needs them all at once.
-        in_slices(search, len(queries), max(len(queries), 1) if self._route else TILE)
+        # A route spreads the queries thinly, so it takes as many at once as memory allows.
+        in_slices(
+            search, len(queries), max(_LISTED_AT_ONCE // (length or count), TILE) if self._route else TILE
+        )
         return result
 
     @lazy

@@ -41,8 +41,8 @@ def test_a_cost_job_gives_the_local_ids_through_one_job_server(
 def test_a_vector_job_builds_its_graph_and_gives_the_local_ids(on_flink, tmp_path):
     rng = np.random.default_rng(0)
     vectors = tmp_path / "vectors.npy"
-    np.save(vectors, (rng.normal(size=(30, 16))[rng.integers(30, size=3000)] + rng.normal(size=(3000, 16))))
-    job = ["--k=60", "--shards=4"]
+    np.save(vectors, rng.normal(size=(30, 100))[rng.integers(30, size=3000)] + rng.normal(size=(3000, 100)))
+    job = ["--k=300", "--shards=4"]
     expected = jobs.result_of(jobs.select(vectors, tmp_path / "local", *job), tmp_path / "local")
     run = jobs.select(vectors, tmp_path / "flink", *job, *on_flink)
     result = jobs.result_of(run, tmp_path / "flink")

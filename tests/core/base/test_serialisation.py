@@ -41,3 +41,8 @@ def test_renamed_and_added_fields_leave_the_bytes_alone():
 def test_an_unknown_tag_is_named():
     with pytest.raises(serialisation.UnknownRecord, match="Lane"):
         serialisation.loads(written_before())
+
+
+def test_pieces_are_stored_as_their_joined_bytes():
+    pieces = serialisation.Joined([b"abc", memoryview(b"defgh"), b"", b"i"])
+    assert serialisation.dumps((pieces, b"next")) == serialisation.dumps((b"abcdefghi", b"next"))

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from submod._base import helpers
 from submod._data import Chunk
 from submod._io.rows import Rows, write_rows
 from submod.errors import InputError, SubmodError
@@ -154,3 +155,14 @@ def test_vectors_are_written_as_python_would_write_them(kind):
     )
     expected = [json.dumps(record, ensure_ascii=False, separators=(",", ":")) for record in records]
     assert write_rows(Rows.of(range(200), table), range(200), {}, "jsonl").decode().splitlines() == expected
+
+
+def test_json_written_in_slices_on_threads_keeps_every_row_in_its_place():
+    random = np.random.default_rng(0)
+    numbers, order = random.normal(size=(3000, 100)), random.permutation(3000)
+    numbers[2500, 3] = np.nan
+    rows = rows_of(range(3000), vector=pa.FixedSizeListArray.from_arrays(numbers.ravel(), 100))
+    with helpers(3):
+        written = strict_json(write_rows(rows, order, {"rank": range(3000)}, "jsonl"))
+    assert [record["rank"] for record in written] == list(range(3000))
+    assert np.array_equal(np.array([record["vector"] for record in written], float), numbers[order], True)

@@ -98,6 +98,20 @@ def test_every_method_nears_greedy_in_passes(monkeypatch, method, measure):
     assert submod.select(rows, k, shards=3, workers=1, **settings_of(measure)) == result
 
 
+@pytest.mark.parametrize("method", ["exact", "cells", "core"])
+@pytest.mark.parametrize("measure", ["cosine", "dot"])
+def test_wide_vectors_are_scored_exactly_and_bounded_truly(monkeypatch, method, measure):
+    force(monkeypatch, method)
+    rows, k = clustered_vectors(2400, 100, 100).astype(np.float32), 40 if method == "core" else 300
+    matrix = similarities(measure, rows.astype(np.float64))
+    result = submod.select(rows, k, shards=2, workers=2, similarity=measure)
+    greedy = truth.greedy_facility_location(matrix, k)
+    assert result.value == pytest.approx(truth.facility_location(matrix)(result.ids), rel=1e-6)
+    assert 0.99 * greedy <= result.value <= result.upper_bound >= greedy
+    assert result.represents == np.bincount(matrix[result.ids].argmax(axis=0), minlength=k).tolist()
+    assert submod.select(rows, k, shards=2, workers=1, similarity=measure) == result
+
+
 @pytest.mark.parametrize("method", ["cells", "core"])
 def test_confidence_bounds_hold_where_the_optimum_is_known(monkeypatch, method):
     force(monkeypatch, method)

@@ -36,6 +36,19 @@ def test_lazy_greedy_takes_the_best_gain_at_each_step(name):
         assert gain == pytest.approx(best, rel=1e-4, abs=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_among_many_ties_greedy_takes_the_earliest_row_that_fits(seed):
+    random = np.random.default_rng(seed)
+    sets = [set(random.integers(90, size=random.integers(1, 14)).tolist()) for _ in range(150)]
+    costs, room = (2.0 ** random.integers(3, size=150), 30) if seed % 2 else (np.ones(150), 12)
+    result = submod.select(sets, budget=room, cost=costs, algorithm="greedy")
+    covered, expected = set(), []
+    while max(rates := [len(one - covered) / c * (c <= room) for one, c in zip(sets, costs, strict=True)]):
+        expected.append(row := int(np.argmax(rates)))
+        covered, room = covered | sets[row], room - costs[row]
+    assert result.ids == expected
+
+
 @every_objective
 @pytest.mark.parametrize("pool_size", [0, 2, None], ids=["pool off", "tiny pool", "whole pool"])
 def test_the_bound_is_never_below_the_optimum(name, pool_size):
