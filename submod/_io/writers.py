@@ -142,7 +142,7 @@ def _json_objects_in_slices(table: pa.Table) -> list[str]:
     def write(rows: slice) -> None:
         texts[rows] = _json_objects(table[rows])
 
-    in_slices(write, len(table), _SLICE_BYTES * len(table) // (table.nbytes + 1) + 1)
+    in_slices(write, len(table), _SLICE_BYTES * len(table) // (table.get_total_buffer_size() + 1) + 1)
     return texts
 
 

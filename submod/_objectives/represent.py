@@ -28,27 +28,24 @@ class Represent(Assignment):
     def assign(self, part: Part) -> tuple[Array, Array, Array]:
         count = len(self.picks.reference)
         gains, nearest, closeness = np.zeros(count), np.empty(len(part), np.int64), np.empty(len(part))
-        screening = self._screened_picks
+        ceilings = self._ceilings
         for rows in self.picks.slices(len(part)):
-            if screening is None:
+            if ceilings is None:
                 similarities, nearest[rows], closeness[rows] = self.picks.with_nearest(part[rows])
                 _add_gains(similarities, min(self.picks.highest, 1e300), gains)
                 continue
-            (units, ceilings), points = screening, unit_rows(np.asarray(part[rows]), np.float32)
+            points, picks = unit_rows(np.asarray(part[rows]), np.float32), self.picks.prepared_reference
             tile = np.empty((len(points), count), np.float32)
             ceilings.fill(tile, ceilings.rounded(points), np.arange(len(points)), 0)
-            products = _add_screened_gains(tile, points, units, gains, nearest[rows], closeness[rows])
+            products = _add_gains_under(tile, points, picks, gains, nearest[rows], closeness[rows])
             if products > _MOST_PRODUCTS * tile.size:
-                screening = None
+                ceilings = None
         return np.stack([gains, np.bincount(nearest[nearest >= 0], minlength=count)]), nearest, closeness
 
     @lazy
-    def _screened_picks(self) -> tuple[Array, Ceilings] | None:
-        """The picks as unit vectors, where ceilings can rule most of them out for a row."""
-        if not self.picks.single_products:
-            return None
-        units = self.picks.prepared_reference
-        return (units, Ceilings(units)) if Ceilings.suit(units) else None
+    def _ceilings(self) -> Ceilings | None:
+        suit = self.picks.single_products and Ceilings.suit(self.picks.prepared_reference)
+        return Ceilings(self.picks.prepared_reference) if suit else None
 
 
 @bare_kernel
@@ -69,7 +66,7 @@ def _add_gains(similarities: Array, highest: float, gains: Array) -> None:
 
 
 @bare_kernel
-def _add_screened_gains(
+def _add_gains_under(
     ceilings: Array, points: Array, picks: Array, gains: Array, nearest: Array, closeness: Array
 ) -> int:
     """The same for unit vectors. Returns how many products the ceilings left to be made."""
