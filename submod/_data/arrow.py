@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from submod._base import Array
+from submod._base import Array, read_only
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
@@ -85,8 +85,7 @@ def byte_runs(strings: pa.Array) -> tuple[Array, Array]:
     offsets = np.frombuffer(bounds, np.int64 if large else np.int32, strings.offset + len(strings) + 1)
     offsets = offsets[strings.offset :].astype(np.int64)
     data = np.frombuffer(content or b"", np.uint8)[offsets[0] : offsets[-1]]
-    data.flags.writeable = False  # Numba would compile a kernel again for a writable array.
-    return data, offsets - offsets[0]
+    return read_only(data), offsets - offsets[0]
 
 
 def list_runs(lists: pa.Array) -> tuple[pa.Array, Array]:

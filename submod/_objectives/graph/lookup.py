@@ -24,6 +24,7 @@ _LEAST_COMPARED_PER_SHORTLISTED = 6
 _TRIAL_QUERIES, _MOST_UNSURE, _LENGTHENING = 24, 3, 3
 # For fewer queries, rounding the candidates does not pay.
 _LEAST_QUERIES = 128
+# Lists in the making take about 16 bytes for each of their places.
 _LISTED_AT_ONCE = 1 << 21
 
 
